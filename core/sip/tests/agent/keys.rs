@@ -53,12 +53,18 @@ fn in_secure_call() -> (Rig, Dialog) {
     (ann, dialog)
 }
 
-/// Ann has taken a secure call on her pre-established session, which has ended. This re-INVITE restores its profile.
-fn after_secure_call() -> (Rig, Sip) {
+/// Ann has taken a secure call on her pre-established session.
+fn in_secure_session() -> Rig {
     let (ann, mut session) = in_session();
     let mut ann = with_keys(ann);
     ann.accepts(&session.request("INVITE").with("Answer-Mode: Auto").parts(&offer_of(BOB, 3), PRIVATE));
     assert_eq!(ann.gets_control(CONNECT, &[PRIVATE_CALL]).info().security, Security::Secure);
+    ann
+}
+
+/// That call has ended. This re-INVITE restores the session's profile.
+fn after_secure_call() -> (Rig, Sip) {
+    let mut ann = in_secure_session();
     let restoring = ann.gets_control(DISCONNECT, &[PRIVATE_CALL]).forgets_events().sends_one("INVITE");
     assert_has(&restoring.body, &[" RTP/AVP "]);
     (ann, restoring)
@@ -207,6 +213,26 @@ fn a_session_returns_to_the_clear_profile_after_a_secure_call() {
     ann.gets(&usual_response(&restoring));
     assert_eq!(ann.gets_control(CONNECT, &[GROUP_CALL]).info().security, Security::Clear);
     assert!(ann.talks().is_some());
+}
+
+/// D17: the Disconnect was lost, or the server has moved Ann to a call that matters more.
+#[test]
+fn a_group_call_that_replaces_a_secure_call_is_taken_when_its_connect_is_repeated() {
+    let mut ann = in_secure_session();
+    ann.forgets_events().datagrams.clear();
+    let restoring = ann.gets_control(CONNECT, &[GROUP_CALL]).reports(&["ended replaced"]).sends_one("INVITE");
+    assert!(ann.datagrams.is_empty(), "an Acknowledge would stop the repeats");
+    ann.gets(&usual_response(&restoring)).waits(2000);
+    assert!(ann.gets_control(CONNECT, &[GROUP_CALL]).has_connected() && ann.talks().is_some());
+}
+
+#[test]
+fn a_group_call_that_replaces_a_secure_call_is_refused_at_once_if_security_is_required() {
+    let mut ann = in_secure_session();
+    ann.sets("security", "required").forgets_events().datagrams.clear();
+    ann.gets_control(CONNECT, &[GROUP_CALL]).reports(&["ended replaced"]);
+    let [acknowledge] = &ann.datagrams[..] else { panic!("{:?}", ann.datagrams) };
+    assert!(acknowledge.payload.ends_with(b"MCPC\x06\x02\x00\x02"), "Reason Code 2, Not Accepted");
 }
 
 /// RFC 3830 5.4.

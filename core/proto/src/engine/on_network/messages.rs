@@ -150,6 +150,11 @@ impl Session {
                 return self.acknowledge(Some(Refusal::Busy), false, context);
             }
             self.control(Input::Replaced, context);
+            // D17: a refusal would be final. By the time of the repeat, the session is back on the clear profile.
+            let may_be_clear = connect.key_message.is_none() && context.settings.policy() != Policy::Required;
+            if ack && may_be_clear && self.media.is_secure() == Some(true) {
+                return context.drop(DropCause::Unexpected, "the Connect has no key, and must be repeated");
+            }
         }
         let expected = matches!(
             self.state(),
