@@ -1,6 +1,6 @@
 //! An emergency call finds room, and a call that the server has ended does not keep its own (D28, D29).
 
-use mcptt_proto::{CallId, CallRequest, Engine, Error, ServerState};
+use mcptt_proto::{CallId, CallRequest, Engine, Error, ServerState, SipResponse};
 
 use crate::octets::*;
 use crate::peer::*;
@@ -224,4 +224,61 @@ fn a_second_emergency_call_keeps_off_the_late_messages_of_the_first_displaced_ca
     let mut bob = in_use().then(|bob| bob.calls(emergency_to("g2")).gets_status(200));
     bob.gets_mcpc(CONNECT, &[OTHER_CALL]).gets_mcpc(DISCONNECT, &[OTHER_CALL]).calls(emergency_to("g3")).clear();
     bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]).told("");
+}
+
+/// TS 24.380 9.3.2.4.10: the Connect of an outgoing call names no group. It comes again if its Acknowledge is lost.
+#[test]
+fn a_repeated_connect_of_a_displaced_outgoing_call_is_not_taken_for_the_emergency_calls() {
+    let mut bob = referred().then(|bob| bob.gets_mcpc(CONNECT, &[GROUP_CALL]).calls(emergency_to("g2")));
+    bob.gets_mcpc(CONNECT, &[GROUP_CALL]).gets_status(200).gets_mcpc(CONNECT, &[OTHER_CALL]).told("connected");
+    assert_eq!(bob.info().identity.as_ref().unwrap().as_str(), "sip:c8@mc.test");
+}
+
+/// Neither Connect names a group, so only their order shows which is the emergency call's.
+#[test]
+fn the_emergency_calls_connect_is_not_refused_after_that_of_a_displaced_call_that_had_no_identity() {
+    let mut bob = referred().then(|bob| bob.calls(emergency_to("g2")));
+    bob.gets_mcpc(CONNECT, &[GROUP_CALL]).gets_status(200).clear();
+    bob.gets_mcpc(CONNECT, &[OTHER_CALL]).sent("Acknowledge(0)");
+    bob.clear().gets_mcpc(DISCONNECT, &[GROUP_CALL]).told("");
+}
+
+/// The group's call keeps its identity. To end the call without leaving it would have the server keep this user in it.
+#[test]
+fn a_repeated_disconnect_of_a_displaced_call_does_not_silently_end_the_emergency_call_to_its_group() {
+    let mut bob = leaving().then(|bob| bob.calls(emergency_to("g1")));
+    bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]).gets_status(200).gets_mcpc(CONNECT, &[GROUP_CALL]).told("connected");
+    bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]);
+    if bob.engine.calls().count() == 0 {
+        bob.told("sip(leave), ended(disconnected)");
+    }
+}
+
+/// TS 24.380 9.3.2.4.11. The call that only rang was declined by SIP, and has no Connect or Disconnect to come.
+#[test]
+fn the_refusal_of_an_emergency_call_that_displaced_a_ringing_call_is_told() {
+    let mut bob = invited().then(|bob| bob.calls(emergency_to("g2")).gets_status(200));
+    (0..3).for_each(|_| _ = bob.gets_mcpc(DISCONNECT, &[OTHER_CALL]).waits(2000));
+    bob.told("ended(disconnected)");
+}
+
+/// The user had asked for the floor of the old call, and the server's answer crossed the emergency call's REFER.
+#[test]
+fn a_late_floor_message_of_a_displaced_call_does_not_answer_the_emergency_calls_request() {
+    let mut response = SipResponse::new(200);
+    response.sdp = Some(ANSWER.replace("mc_queueing", "mc_implicit_request"));
+    for late in [floor::GRANTED, floor::DENY] {
+        let mut bob = in_use().then(|bob| bob.does(Engine::press).calls(emergency_to("g2").talk(true)));
+        bob.gets_mcpt(late, &[]).gets_response(&response).gets_mcpc(CONNECT, &[OTHER_CALL]);
+        bob.told("connected, requesting").gets_mcpt(floor::GRANTED, &[]).told("granted");
+    }
+}
+
+#[test]
+fn an_ordinary_call_gives_way_before_one_whose_upgrade_is_under_way() {
+    let mut bob = in_use().then(|bob| bob.does(Engine::emergency).sets_up_session(PORT + 4, ANSWER));
+    let upgraded = bob.call;
+    bob.receives(PORT + 6, (SERVER, 30002), &app("MCPC", CONNECT, 1111, &[OTHER_CALL, (3, b"sip:g2@mc.test")]));
+    bob.calls(emergency_to("g3"));
+    assert!(bob.engine.calls().any(|call| call == upgraded));
 }
