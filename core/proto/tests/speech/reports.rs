@@ -240,3 +240,76 @@ fn loss_is_counted_for_a_sender_that_starts_each_burst_alike() {
     });
     assert_eq!(lost, [20, 20]);
 }
+
+/// A link may send packets again, as at a handover. RFC 3550 A.1 takes these for duplicates.
+#[test]
+fn a_run_of_duplicates_is_no_loss() {
+    let lost = [30..37, 30..38, 10..20].map(|copies| {
+        let mut rig = Rig::new(&[], &[]);
+        (0..50).chain(copies).chain(50..60).for_each(|sequence| rig.hear_packet(7, sequence));
+        rig.stats().packets_lost
+    });
+    assert_eq!(lost, [0, 0, 0]);
+}
+
+/// Delivers one frame, and lets its 20 ms pass.
+fn hear_in_time(rig: &mut Rig, sequence: u16, frames: u16, marker: bool) {
+    let header = Header { ssrc: 7, sequence, timestamp: 320 * u32::from(frames), marker, ..Header::default() };
+    rig.hear(header, NO_REQUEST, &[frame(8, 0)]);
+    rig.wait(20);
+}
+
+#[test]
+fn a_reused_number_does_not_make_up_for_the_loss_of_an_earlier_burst() {
+    let mut rig = Rig::new(&[], &[]);
+    for lost in [5, 10] {
+        (0..50).filter(|&index| index != lost).for_each(|index| hear_in_time(&mut rig, index, index, index == 0));
+        rig.wait(2000);
+    }
+    assert_eq!(rig.stats().packets_lost, 2);
+}
+
+#[test]
+fn a_restart_whose_first_packets_are_reordered_is_no_loss() {
+    let lost = [[30_001, 30_000, 30_002], [30_000, 30_002, 30_001]].map(|restart| {
+        let mut rig = Rig::new(&[], &[]);
+        (0..10).chain(restart).chain(30_003..30_010).for_each(|sequence| rig.hear_packet(7, sequence));
+        rig.stats().packets_lost
+    });
+    assert_eq!(lost, [0, 0]);
+}
+
+/// The timestamps and the arrivals leave no room for a missing packet.
+#[test]
+fn a_short_jump_of_the_sequence_numbers_is_no_loss() {
+    let lost = [50, 99, 100].map(|jump| {
+        let mut rig = Rig::new(&[], &[]);
+        (0..60).for_each(|index| hear_in_time(&mut rig, if index < 30 { index } else { index + jump }, index, false));
+        rig.stats().packets_lost
+    });
+    assert_eq!(lost, [0, 0, 0]);
+}
+
+/// The sender's timestamps stand still between bursts.
+#[test]
+fn a_burst_on_a_new_time_base_is_no_jitter_though_its_marker_is_lost() {
+    let mut rig = Rig::new(&[], &[]);
+    (0..50).for_each(|index| hear_in_time(&mut rig, index, index, index == 0));
+    rig.wait(20_000);
+    (51..76).for_each(|index| hear_in_time(&mut rig, index, index, false));
+    assert_eq!(rig.stats().jitter, Duration::ZERO);
+}
+
+#[test]
+fn loss_is_counted_for_each_of_two_talkers_whose_packets_mingle() {
+    let mut at_once = Rig::new(&[], &[]);
+    for sequence in (0..50).filter(|sequence| sequence % 10 != 5) {
+        at_once.hear_packet(7, sequence);
+        at_once.hear_packet(8, 500 + sequence);
+    }
+    let mut in_turn = Rig::new(&[], &[]);
+    for (ssrc, sequence) in [(7, 10), (7, 12), (8, 500), (7, 11), (8, 501)] {
+        in_turn.hear_packet(ssrc, sequence);
+    }
+    assert_eq!((at_once.stats().packets_lost, in_turn.stats().packets_lost), (10, 0));
+}
