@@ -299,3 +299,23 @@ fn a_backlog_that_comes_at_once_and_shuffled_is_played_whole() {
         assert_eq!(stats.played, 60, "seed {seed}: {stats:?}");
     }
 }
+
+/// How many of 60 frames are played, when a second of them comes at once and its first few a millisecond later.
+fn played_of_a_backlog(overtaken: usize, chunk: u64) -> u64 {
+    let mut packets = burst(&frames(RADIO_CHECK)[..60], 7, 0);
+    packets.iter_mut().for_each(|packet| packet.at = packet.at.max(1000));
+    packets[..overtaken].iter_mut().for_each(|packet| packet.at += 1);
+    let mut rig = Rig::new(16_000, chunk);
+    rig.play(&packets);
+    rig.stats().played
+}
+
+#[test]
+fn the_overtaken_first_frame_of_a_backlog_is_played_whatever_the_chunk_size() {
+    assert_eq!([5, 10, 20, 40].map(|chunk| played_of_a_backlog(1, chunk)), [60; 4]);
+}
+
+#[test]
+fn the_first_frames_of_a_backlog_are_played_though_the_rest_overtakes_them_together() {
+    assert_eq!([1, 2, 3, 10, 20].map(|overtaken| played_of_a_backlog(overtaken, 5)), [60; 5]);
+}
