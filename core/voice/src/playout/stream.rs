@@ -165,8 +165,11 @@ impl Stream {
             .each_ref()
             .map(|talker| !talker.is_idle() && !self.talkers.iter().any(|other| talker.must_wait_for(other)));
         for index in (0..TALKERS).filter(|&index| may_play[index]) {
-            if self.talkers[index].is_due(now, wait) {
+            if self.talkers[index].is_due(now, wait, chunk) {
+                // Frames that lead up to its first, and have not gone on into its numbers, are its own start.
+                self.admit_those_that_fit(now, counters);
                 self.hand_over(index);
+                self.talkers[index].start();
             }
             heard |= self.talkers[index].play(now, wait, mix, counters);
         }

@@ -299,18 +299,25 @@ impl Talker {
     }
 
     /// Whether the first frame's wait is over. A backlog is overdue as it comes, but its start may have been overtaken.
-    pub(super) fn is_due(&self, now: Ticks, wait: Ticks) -> bool {
+    ///
+    /// Frames are found a `chunk` at a time.
+    pub(super) fn is_due(&self, now: Ticks, wait: Ticks, chunk: Ticks) -> bool {
         self.state == State::Holding
-            && now - self.first_arrival >= SHORTEST_WAIT
+            && now - self.first_arrival >= SHORTEST_WAIT.max(chunk)
             && self.queue.front().is_some_and(|first| now - first.time >= self.quickest.transit() + wait)
+    }
+
+    pub(super) fn start(&mut self) {
+        if let Some(first) = self.queue.front() {
+            (self.state, self.next) = (State::Playing, first.time);
+        }
     }
 
     /// Adds the next block to `mix`, and says whether there was one. The quickest frames should
     /// `wait` that long.
     pub(super) fn play(&mut self, now: Ticks, wait: Ticks, mix: &mut [f32; BLOCK], counters: &Counters) -> bool {
         if self.state == State::Holding {
-            let Some(first) = self.queue.front().filter(|_| self.is_due(now, wait)) else { return false };
-            (self.state, self.next) = (State::Playing, first.time);
+            return false;
         }
         while self.sound.len() < BLOCK && self.state == State::Playing {
             self.produce(now + self.sound.len() as Ticks, wait, counters);
