@@ -24,12 +24,14 @@ const ROUND_TRIPS: core::ops::Range<i32> = -655..30 << 16;
 #[derive(Debug, Default)]
 pub(crate) struct Monitor {
     source: Option<Source>,
+    /// The source before. It comes back if its packets were overtaken, or if what looked like a restart was duplicates.
+    previous: Option<Source>,
     /// The number of a packet that did not fit the source's. If the next follows it, the sender has restarted (A.1).
     stray: Option<u16>,
     /// The last packet's number, if it had come before, and how many such have come in a row and in order.
     repeats: Option<(u16, u8)>,
     received: u32,
-    /// Lost from earlier sources.
+    /// Lost from the sources before those.
     lost_before: u32,
     /// The last sender report: its source, the middle of its time, and its arrival.
     sender_report: Option<(u32, u32, Instant)>,
@@ -37,7 +39,7 @@ pub(crate) struct Monitor {
     remote: Option<Reception>,
 }
 
-/// The present talker.
+/// A talker's run of sequence numbers.
 #[derive(Clone, Copy, Debug)]
 struct Source {
     ssrc: u32,
@@ -74,11 +76,22 @@ impl Source {
         }
     }
 
+    /// How far a packet is ahead of the highest.
+    fn steps_to(&self, header: &Header) -> i16 {
+        header.sequence.wrapping_sub(self.highest as u16).cast_signed()
+    }
+
+    /// Whether a packet is one of the next few, or one of the last few that is missing.
+    fn is_continued_by(&self, header: &Header) -> bool {
+        let ahead = self.steps_to(header);
+        self.ssrc == header.ssrc && is_neighbour(ahead) && (ahead > 0 || !self.has_seen(ahead))
+    }
+
     /// Whether loss or reordering explains a packet that is `ahead` of the highest, and `later` by its timestamp.
     fn explains(&self, ahead: i16, later: i32) -> bool {
         match ahead {
-            // Many packets that are missing took time to speak.
-            1..=MAX_DROPOUT => ahead <= MAX_MISORDER || later >= i32::from(ahead) * FRAME_TICKS.cast_signed() / 2,
+            // Several packets that are missing took time to speak.
+            1..=MAX_DROPOUT => ahead <= 1 + NEAR || later >= i32::from(ahead) * FRAME_TICKS.cast_signed() / 2,
             ..=0 if ahead < -MAX_MISORDER => false,
             // A packet that was overtaken is older by its timestamp too, and hardly older than the first.
             ..=0 => ahead >= -NEAR || later <= 0 && u32::from((ahead + NEAR).unsigned_abs()) < self.expected(),
@@ -91,7 +104,12 @@ impl Source {
         let transit = ticks(now).wrapping_sub(header.timestamp);
         let change = self.transit.replace(transit).map_or(0, |last| transit.wrapping_sub(last).cast_signed());
         // A new time base is no jitter. A talk spurt may start on one, and a sender may move to one at any time.
-        let is_moved = if ahead > 0 { later <= 0 || change < -TIME_JUMP } else { change.saturating_abs() > TIME_JUMP };
+        let is_moved = match ahead {
+            1 => later <= 0 || change < -TIME_JUMP,
+            // The packet with the marker may be among the missing.
+            2.. => later <= 0 || change.saturating_abs() > TIME_JUMP,
+            _ => change.saturating_abs() > TIME_JUMP,
+        };
         if !header.marker && !is_moved {
             self.jitter = self.jitter + change.unsigned_abs().min(1 << 20) - (self.jitter + 8) / 16;
         }
@@ -106,12 +124,10 @@ impl Source {
         if ahead > 0 {
             self.highest = self.highest.wrapping_add(distance);
             self.seen = self.seen.checked_shl(distance).unwrap_or(0) | 1;
+        } else if self.has_seen(ahead) {
+            return false;
         } else {
-            let bit = 1_u128.checked_shl(distance).unwrap_or(0);
-            if self.seen & bit != 0 {
-                return false;
-            }
-            self.seen |= bit;
+            self.seen |= bit(ahead);
             if distance >= self.expected() {
                 self.first = self.highest.wrapping_sub(distance);
             }
@@ -120,13 +136,27 @@ impl Source {
         true
     }
 
+    /// Whether a packet that is not `ahead` of the highest has come before.
+    fn has_seen(&self, ahead: i16) -> bool {
+        self.seen & bit(ahead) != 0
+    }
+
     fn expected(&self) -> u32 {
         self.highest.wrapping_sub(self.first).wrapping_add(1)
     }
+}
 
-    fn lost(&self) -> u32 {
-        self.expected().saturating_sub(self.received)
-    }
+/// The bit of `Source::seen` for a packet that is not `ahead` of the highest.
+fn bit(ahead: i16) -> u128 {
+    1_u128.checked_shl(ahead.unsigned_abs().into()).unwrap_or(0)
+}
+
+fn is_neighbour(steps: i16) -> bool {
+    (-NEAR..=NEAR).contains(&steps)
+}
+
+fn lost(source: &Option<Source>) -> u32 {
+    source.as_ref().map_or(0, |source| source.expected().saturating_sub(source.received))
 }
 
 impl Monitor {
@@ -146,39 +176,41 @@ impl Monitor {
         self.received = self.received.saturating_add(1);
         let (stray, repeats) = (self.stray.take(), self.repeats.take());
         let steps_from = |earlier: u16| header.sequence.wrapping_sub(earlier).cast_signed();
+        let continues = |source: &Option<Source>| source.as_ref().is_some_and(|source| source.is_continued_by(header));
+        if continues(&self.previous) && !continues(&self.source) {
+            core::mem::swap(&mut self.source, &mut self.previous);
+        }
         let Some(source) = self.source.as_mut().filter(|source| source.ssrc == header.ssrc) else {
             return self.restart(Source::new(now, header));
         };
-        let ahead = steps_from(source.highest as u16);
+        let ahead = source.steps_to(header);
         let later = header.timestamp.wrapping_sub(source.timestamp).cast_signed();
-        if source.explains(ahead, later) {
-            match source.count(ahead) {
-                true if is_speech => source.note_arrival(now, header, ahead, later),
-                false if ahead < -NEAR => {
-                    source.transit = None;
-                    let before = repeats.filter(|&(last, _)| (1..=NEAR).contains(&steps_from(last)));
-                    let in_a_row = before.map_or(1, |(_, count)| count + 1);
-                    if in_a_row < REUSED {
-                        self.repeats = Some((header.sequence, in_a_row));
-                    } else {
-                        let restarted = Source { jitter: source.jitter, ..Source::new(now, header) };
-                        self.restart(restarted);
-                    }
+        let run = repeats.filter(|&(last, _)| (1..=NEAR).contains(&steps_from(last)));
+        let mut restarted = Source { jitter: source.jitter, ..Source::new(now, header) };
+
+        if !source.explains(ahead, later) {
+            match stray.map(steps_from).filter(|&after| after != 0 && is_neighbour(after)) {
+                Some(after) => {
+                    restarted.count(-after);
+                    self.restart(restarted);
                 }
-                _ => {}
+                None => self.stray = Some(header.sequence),
             }
-        } else if let Some(after @ 1..=NEAR) = stray.map(steps_from) {
-            let mut restarted = Source { jitter: source.jitter, ..Source::new(now, header) };
-            restarted.count(-after);
-            self.restart(restarted);
-        } else {
-            self.stray = Some(header.sequence);
+        } else if ahead < -NEAR && (run.is_some() || source.has_seen(ahead)) {
+            // In a run of old numbers, even one that had been missing is not the packet that was lost.
+            source.transit = None;
+            match run.map_or(1, |(_, count)| count + 1) {
+                REUSED => self.restart(restarted),
+                in_a_row => self.repeats = Some((header.sequence, in_a_row)),
+            }
+        } else if source.count(ahead) && is_speech {
+            source.note_arrival(now, header, ahead, later);
         }
     }
 
     fn restart(&mut self, source: Source) {
-        let lost = self.source.replace(source).map_or(0, |old| old.lost());
-        self.lost_before = self.lost_before.saturating_add(lost);
+        let forgotten = core::mem::replace(&mut self.previous, self.source.replace(source));
+        self.lost_before = self.lost_before.saturating_add(lost(&forgotten));
     }
 
     /// Takes in a report that came at `now`, which is `ntp` in that format.
@@ -218,7 +250,7 @@ impl Monitor {
         CallStats {
             packets_sent,
             packets_received: self.received,
-            packets_lost: self.lost_before.saturating_add(self.source.map_or(0, |source| source.lost())),
+            packets_lost: self.lost_before.saturating_add(lost(&self.previous)).saturating_add(lost(&self.source)),
             jitter: time(self.source.map_or(0, |source| source.jitter / 16)),
             round_trip: self.round_trip,
             remote_packets_lost: self.remote.map(|block| block.lost.max(0).cast_unsigned()),
