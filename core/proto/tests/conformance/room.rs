@@ -43,7 +43,7 @@ fn emergency_calls_that_never_connect_soon_displace_only_each_other() {
 fn an_emergency_call_takes_the_only_session_and_late_messages_of_the_old_call_do_not_end_it() {
     let mut bob = in_use();
     bob.calls(emergency_to("g2")).told("sip(leave), ended(replaced), outgoing, sip(refer)");
-    bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]).sent("Acknowledge(1)").told("");
+    bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]).sent("").told("");
     bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]).sent("Acknowledge(0)").told("");
     bob.gets_status(200).gets_mcpc(CONNECT, &[OTHER_CALL]).sent("Acknowledge(0)").told("connected");
     bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]).sent("Acknowledge(0)").told("");
@@ -211,7 +211,7 @@ fn the_late_connect_of_a_displaced_private_call_is_not_taken_for_the_emergency_c
     let private = |user: &str| CallRequest::private(user.parse().unwrap());
     let mut bob = ready().then(|bob| bob.calls(private("sip:a@x")).gets_status(200));
     bob.calls(private("sip:d@x").emergency(true)).gets_status(200).clear();
-    bob.gets_mcpc(CONNECT, &[PRIVATE_CALL, (8, b"sip:a@x")]).sent("Acknowledge(1)").told("");
+    bob.gets_mcpc(CONNECT, &[PRIVATE_CALL, (8, b"sip:a@x")]).sent("").told("");
     bob.gets_mcpc(CONNECT, &[(1, b"\x01sip:c10@mc.test"), (8, b"sip:d@x")]).sent("Acknowledge(0)").told("connected");
 }
 
@@ -248,10 +248,7 @@ fn the_emergency_calls_connect_is_not_refused_after_that_of_a_displaced_call_tha
 fn a_repeated_disconnect_of_a_displaced_call_does_not_silently_end_the_emergency_call_to_its_group() {
     let mut bob = leaving().then(|bob| bob.calls(emergency_to("g1")));
     bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]).gets_status(200).gets_mcpc(CONNECT, &[GROUP_CALL]).told("connected");
-    bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]);
-    if bob.engine.calls().count() == 0 {
-        bob.told("sip(leave), ended(disconnected)");
-    }
+    bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]).told("sip(leave), ended(disconnected)");
 }
 
 /// TS 24.380 9.3.2.4.11. The call that only rang was declined by SIP, and has no Connect or Disconnect to come.
@@ -281,4 +278,40 @@ fn an_ordinary_call_gives_way_before_one_whose_upgrade_is_under_way() {
     bob.receives(PORT + 6, (SERVER, 30002), &app("MCPC", CONNECT, 1111, &[OTHER_CALL, (3, b"sip:g2@mc.test")]));
     bob.calls(emergency_to("g3"));
     assert!(bob.engine.calls().any(|call| call == upgraded));
+}
+
+/// The server answers the cancellation, and then refuses the emergency call.
+#[test]
+fn a_displaced_call_that_had_no_identity_explains_the_disconnects_of_only_one_call() {
+    let mut bob = referred().then(|bob| bob.calls(emergency_to("g2")).gets_status(200));
+    bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]).gets_mcpc(DISCONNECT, &[GROUP_CALL]).told("");
+    bob.gets_mcpc(DISCONNECT, &[OTHER_CALL]).told("ended(disconnected)");
+}
+
+#[test]
+fn an_emergency_calls_connect_that_overtakes_the_2xx_is_taken_at_once_if_it_is_plain_or_will_not_be_repeated() {
+    let displacing = || referred().then(|bob| bob.calls(emergency_to("g2")));
+    displacing().gets_mcpc(CONNECT, &[OTHER_CALL, (3, b"sip:g2@mc.test")]).told("connected");
+    displacing().gets_mcpc(QUIET_CONNECT, &[OTHER_CALL]).told("connected");
+    let mut bob = displacing();
+    bob.gets_mcpc(CONNECT, &[OTHER_CALL]).did_nothing();
+    bob.gets_status(200).gets_mcpc(CONNECT, &[OTHER_CALL]).told("connected");
+}
+
+#[test]
+fn an_emergency_call_whose_refer_crosses_another_call_goes_on_demand_and_both_connect() {
+    let mut bob = ready();
+    bob.engine.open_on_demand_session(PORT + 4, false).unwrap();
+    bob.calls(emergency_to("g2")).clear().gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]).did_nothing();
+    bob.gets_status(486).told("sip(invite)");
+    let mut accepted = SipResponse::new(200);
+    accepted.sdp = Some(ANSWER.into());
+    bob.gets_response(&accepted).told("connected");
+    bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]).told("incoming, connected");
+}
+
+#[test]
+fn an_emergency_call_that_crosses_another_call_on_the_only_session_ends_as_the_server_says() {
+    let mut bob = ready().then(|bob| bob.calls(emergency_to("g2")).gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]));
+    bob.gets_status(486).told("ended(refused)");
 }

@@ -9,7 +9,7 @@ use mcptt_crypto::kms::Kms;
 use mcptt_crypto::mikey::{Expect, Message, Offer};
 use mcptt_crypto::srtp::{self, CS_ID_CLIENT_SERVER, CS_ID_INITIATOR, CS_ID_RESPONDER, Receiver, Sender};
 use mcptt_crypto::{Keyring, Purpose, SessionKey};
-use mcptt_proto::{CallRequest, DropCause, Engine, Error, Security, SipAction};
+use mcptt_proto::{CallRequest, DropCause, Engine, Error, Security, SipAction, SipResponse};
 use rand_core::SeedableRng as _;
 
 use crate::octets::*;
@@ -298,4 +298,24 @@ fn only_a_verified_key_lets_a_ringing_emergency_call_displace_a_connected_one() 
     let manual_emergency = [MANUAL[0], EMERGENCY[1]];
     bob.gets_setup(manual_emergency, &offer(&bad_messages()[0].1)).sent(REFUSED).told("");
     bob.under(2).gets_setup(manual_emergency, &offer(&anns_pck().0)).told("incoming(rings), ended(replaced)");
+}
+
+#[test]
+fn an_emergency_group_call_takes_the_only_session_from_a_secure_call_and_offers_the_clear_profile() {
+    let mut secure = invitation();
+    secure.sdp = Some(format!(
+        "{}a=key-mgmt:mikey {}\r\n",
+        ANSWER.replace("RTP/AVP", "RTP/SAVP"),
+        BASE64_STANDARD.encode(anns_pck().0)
+    ));
+    let mut bob = bob("").then(|bob| bob.sets_up_session(PORT, ANSWER).gets_invitation(&secure).does(Engine::answer));
+    assert_eq!(bob.gets_mcpc(CONNECT, &[PRIVATE_CALL]).protection().0, Security::Secure);
+    bob.clear().calls(to_group().emergency(true)).told("sip(leave), ended(replaced), outgoing, sip(refer)");
+    let SipAction::Refer(referral) = &bob.request.as_ref().unwrap().action else { panic!() };
+    assert!(referral.sdp.as_ref().unwrap().contains(" RTP/AVP "));
+
+    let mut accepted = SipResponse::new(200);
+    accepted.sdp = Some(ANSWER.into());
+    bob.gets_response(&accepted).gets_mcpc(CONNECT, &[GROUP_CALL]).told("connected");
+    assert_eq!(bob.does(Engine::press).gets_mcpt(floor::GRANTED, &[]).clear().speaks().octets().len(), 12 + 18);
 }

@@ -170,11 +170,6 @@ impl Call {
         })
     }
 
-    /// Whether an emergency call may take its session.
-    pub(super) fn gives_way(&self) -> bool {
-        !self.info.emergency || self.info.phase == CallPhase::Releasing
-    }
-
     pub(super) fn ssrc(&self) -> u32 {
         self.sender.ssrc
     }

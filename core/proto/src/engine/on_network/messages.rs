@@ -6,7 +6,7 @@ use core::hash::{Hash, Hasher};
 use core::net::SocketAddr;
 
 use super::pre_established::REPEATS;
-use super::{Displaced, Overdue, Session};
+use super::{Overdue, Session};
 use crate::engine::call::{Call, Link, decrypted};
 use crate::engine::context::Context;
 use crate::machine::session::{Input, State, Unused, Used};
@@ -101,6 +101,7 @@ impl Session {
 
     /// 9.2.2.4.3.
     fn receive_floor(&mut self, message: &floor::Message<'_>, context: &mut Context) {
+        let can_keep = self.progress.early.len() < MAX_EARLY && !self.may_be_displaced_floor(context.now);
         match &mut self.call {
             Some(call) if call.info.phase == CallPhase::Connected => {
                 // A Connect does not say that its call is an emergency; the floor messages do.
@@ -120,7 +121,7 @@ impl Session {
                 #[cfg(feature = "on-demand")]
                 self.follow_broadcast(context);
             }
-            Some(call) if call.info.phase != CallPhase::Releasing && self.progress.early.len() < MAX_EARLY => {
+            Some(call) if call.info.phase != CallPhase::Releasing && can_keep => {
                 message.encode(&mut context.buffer);
                 self.progress.early.extend_from_slice(&context.buffer);
                 context.buffer.clear();
@@ -145,10 +146,11 @@ impl Session {
         if let Some(refusal @ Some(_)) = self.answer_to_repeat(digest, context).filter(|_| self.call.is_none()) {
             return self.acknowledge(refusal, false, context);
         }
-        if self.call.is_some() && !self.is_for_call(connect, context) {
-            if self.may_be_displaced(connect.identity.uri, context) {
-                return self.acknowledge(Some(Refusal::Busy), false, context);
-            }
+        let is_for_call = self.is_for_call(connect, context);
+        if self.ignores_connect(connect, is_for_call, ack, context.now) {
+            return context.drop(DropCause::Unexpected, "the Connect is not known to be the emergency call's");
+        }
+        if self.call.is_some() && !is_for_call {
             self.control(Input::Replaced, context);
             // D17: a refusal would be final. By the time of the repeat, the session is back on the clear profile.
             let may_be_clear = connect.key_message.is_none() && context.settings.policy() != Policy::Required;
@@ -179,24 +181,6 @@ impl Session {
         self.control(Input::Connect { ack }, context);
     }
 
-    /// The calls that have given way to the session's call, and that `identity` may name (D29).
-    fn displaced_as(&self, identity: &str, context: &Context) -> impl Iterator<Item = &Displaced> {
-        let is_named =
-            move |displaced: &Displaced| displaced.identity.as_ref().is_none_or(|it| it.as_str() == identity);
-        self.displaced
-            .iter()
-            .filter(move |displaced| self.call.is_some() && context.now < displaced.until && is_named(displaced))
-    }
-
-    fn may_be_displaced(&self, identity: &str, context: &Context) -> bool {
-        self.displaced_as(identity, context).next().is_some()
-    }
-
-    fn invites_displaced_peer(&self, connect: &Connect<'_>, context: &Context) -> bool {
-        let is_invited = |displaced: &Displaced| displaced.peer.as_ref().map(Uri::as_str) == connect.invited;
-        self.displaced_as(connect.identity.uri, context).any(is_invited)
-    }
-
     /// Whether a Connect belongs to the session's call, rather than starting another.
     fn is_for_call(&self, connect: &Connect<'_>, context: &Context) -> bool {
         let Some(CallInfo { kind, direction, peer, group, identity, .. }) = self.call.as_ref().map(|call| &call.info)
@@ -214,8 +198,7 @@ impl Session {
             _ if connect.group.is_some() || matches!(connect.identity.kind, CallKind::Prearranged | CallKind::Chat) => {
                 false
             }
-            // A call may be forwarded, so another invited user alone shows nothing.
-            _ if differ(peer, connect.invited) && self.invites_displaced_peer(connect, context) => false,
+            // A call may be forwarded, so another invited user shows nothing.
             _ if *direction == Direction::Outgoing => inviter.is_none_or(|inviter| inviter == context.user.as_str()),
             _ => !differ(peer, inviter),
         }
@@ -312,7 +295,10 @@ impl Session {
             self.state(),
             State::NotInUse(Unused::Referring(_)) | State::InUse(Used::AwaitingConnect { outgoing: true, .. })
         );
-        let displaced = self.may_be_displaced(identity, context) && (other_call || own.is_none());
+        let displaced = (other_call || own.is_none()) && self.claim_for_displaced(identity, context.now);
+        if displaced {
+            self.answered = Some((digest, None, context.now + REPEATS));
+        }
         if displaced || repeat && (other_call || unanswered) {
             return if ack {
                 self.acknowledge(None, false, context)

@@ -1,6 +1,7 @@
 //! Sessions with the server: one [`Session`] each, holding its machine, its media and its call.
 
 mod descriptions;
+mod displacement;
 mod messages;
 #[cfg(feature = "on-demand")]
 mod on_demand;
@@ -12,8 +13,9 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use self::descriptions::Opening;
+use self::displacement::Displaced;
 use self::silence::Silence;
-use super::call::{Call, Link, Start};
+use super::call::{Call, Importance, Link, Start};
 use super::context::Context;
 use super::lines::Name;
 #[cfg(feature = "on-demand")]
@@ -30,9 +32,6 @@ use crate::{
     CallId, CallInfo, CallKind, CallPhase, CallRequest, Channel, Direction, DropCause, EndReason, Error, Event,
     Instant, Refusal, SessionId, SessionState, SipAction, SipFailure, SipRequest, Uri,
 };
-
-/// How many displaced calls a session remembers.
-const MAX_DISPLACED: usize = 4;
 
 /// Three ports for calls through the server, one call at a time.
 #[derive(Debug)]
@@ -134,15 +133,6 @@ struct Progress {
     had_floor: bool,
 }
 
-/// A call that has given way to an emergency call. Its Connect or Disconnect may still come, and must not end that.
-#[derive(Debug)]
-struct Displaced {
-    /// Unknown if it had not connected.
-    identity: Option<Uri>,
-    peer: Option<Uri>,
-    until: Instant,
-}
-
 /// A call that goes on without this user.
 #[derive(Debug)]
 struct Rejoinable {
@@ -231,27 +221,6 @@ impl Session {
         (self.progress, self.renamed, self.ssrcs.own) = (Progress::default(), true, call.ssrc());
         call.link = self.own_link();
         self.call.insert(call)
-    }
-
-    /// Ends the session's call at once, for an emergency call, and with `leave` tells the server (D29).
-    fn displace(&mut self, leave: bool, context: &mut Context) {
-        let Some(Call { info, .. }) = &self.call else { return };
-        let (identity, peer) = (info.identity.clone(), info.peer.clone());
-        let connected = info.phase == CallPhase::Connected;
-        match self.machine {
-            Machine::PreEstablished(_) => {
-                if let Some(identity) = identity.clone().filter(|_| connected && leave) {
-                    self.request(SipAction::Leave { identity }, context);
-                }
-                self.control(Input::Replaced, context)
-            }
-            #[cfg(feature = "on-demand")]
-            Machine::OnDemand(_) => self.control_on_demand(demand::Input::Displaced, context),
-        };
-        if self.displaced.len() == MAX_DISPLACED {
-            self.displaced.remove(0);
-        }
-        self.displaced.push(Displaced { identity, peer, until: context.now + pre_established::REPEATS });
     }
 
     /// Gives the session the call that the user asks for, with its key, and announces it. Any other call gives way.
@@ -384,6 +353,17 @@ impl Session {
             self.request_emergency(context);
         }
         Ok(())
+    }
+
+    /// What is lost if its call gives way to an emergency call. `None` if it does not, as while it is being upgraded.
+    fn importance(&self) -> Option<Importance> {
+        let is_upgrading = self.progress.emergency.is_some() && self.progress.wants_emergency;
+        self.call.as_ref()?.importance().filter(|&importance| importance == Importance::Releasing || !is_upgrading)
+    }
+
+    /// Whether an emergency call may take this very session from its call.
+    fn gives_way(&self) -> bool {
+        self.importance().is_some_and(|importance| importance != Importance::OfferedEmergency)
     }
 
     /// Sends the user's wish for the emergency, unless it holds already.

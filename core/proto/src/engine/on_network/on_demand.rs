@@ -12,7 +12,6 @@ use crate::engine::call::{Call, Start};
 use crate::engine::context::Context;
 use crate::engine::lines::Role;
 use crate::machine::on_demand::{Action, Input, State};
-use crate::machine::session as pre_established;
 use crate::media::negotiation::Describer;
 use crate::media::offer_answer::OfferAnswer;
 use crate::settings::Key;
@@ -193,19 +192,26 @@ impl Session {
         context.report(Event::Ended { call: call.id, reason });
     }
 
-    /// Gives this pre-established session up, if `response` shows that it cannot carry the call that its REFER asked
-    /// for. Returns that call.
+    /// Takes its call from this pre-established session, if `response` shows that it cannot carry what its REFER asked
+    /// for. A session that can carry no call is released.
     fn give_up(&mut self, request: u32, response: &SipResponse, context: &mut Context) -> Option<(Call, Progress)> {
         let not_allowed = SipFailure::from_response(response).warning == Some(100);
         let unusable = not_allowed || matches!(response.status, 405 | 410 | 416 | 420 | 481 | 501);
-        let referring = matches!(self.state(), pre_established::State::NotInUse(pre_established::Unused::Referring(_)));
-        if !(unusable && referring && self.progress.setup == Some(request) && self.progress.placed.is_some()) {
+        // D29: the REFER has crossed a call of the server's, which has the session now.
+        let is_taken = self.progress.placed.as_ref()?.emergency && matches!(response.status, 480 | 486);
+        if !((unusable || is_taken) && self.is_referring() && self.progress.setup == Some(request)) {
             return None;
         }
-        self.request(SipAction::Release { reason: None }, context);
+        if unusable {
+            self.request(SipAction::Release { reason: None }, context);
+        }
         let moved = (self.call.take()?, core::mem::take(&mut self.progress));
         self.renamed = true;
-        self.release(context);
+        if unusable {
+            self.release(context);
+        } else {
+            self.refer_answered(response, context);
+        }
         Some(moved)
     }
 
@@ -275,7 +281,7 @@ impl Engine {
     /// Refuses an ordinary call on demand beyond `max-calls`, and an emergency call only if none can give way.
     pub(super) fn check_room(&self, emergency: bool) -> Result<(), Error> {
         let (calls, limit) = (self.calls_on_demand().count(), self.context.settings.limit(Key::MaxCalls));
-        let can_displace = || self.calls_on_demand().any(|call| call.importance().is_some());
+        let can_displace = || self.sessions().any(|session| session.is_on_demand() && session.importance().is_some());
         let room = calls < limit || emergency && (calls < limit + EMERGENCY_ROOM || can_displace());
         if room { Ok(()) } else { Err(Error::LimitReached(Key::MaxCalls.name())) }
     }
@@ -287,8 +293,10 @@ impl Engine {
         if !is_emergency || self.calls_on_demand().count() <= limit {
             return;
         }
-        let others = self.calls_on_demand().filter(|call| call.id != new);
-        let least = others.filter_map(|call| Some((call.importance()?, call.id, call.info.session?))).min();
+        let on_demand = self.sessions().filter(|session| session.is_on_demand());
+        let ranks =
+            on_demand.filter_map(|session| Some((session.importance()?, session.call.as_ref()?.id, session.id)));
+        let least = ranks.filter(|&(_, call, _)| call != new).min();
         if let Some((.., session)) = least {
             _ = self.with_session(self.context.now, session, |session, context| {
                 session.displace(true, context);
@@ -325,7 +333,7 @@ impl Engine {
         twin.map_or(self.check_room(request.emergency), |call| Err(Error::AlreadyInCall(call.id)))
     }
 
-    /// Places on demand, under the same handle, a call whose REFER `response` has shown its session to be of no use.
+    /// Places on demand, under the same handle, a call whose REFER `response` has shown that its session cannot carry it.
     /// Returns false if that does not apply.
     pub(super) fn fall_back(&mut self, session: SessionId, request: u32, response: &SipResponse) -> bool {
         let now = self.context.now;

@@ -26,7 +26,10 @@ impl Session {
             return false;
         }
         let has_key = request.kind == CallKind::Private && context.wants_security();
-        let usable = |agreed: &Stream| !is_unspecified(&agreed.control) && (has_key || !agreed.format.secure_profile);
+        // D29: an emergency call cannot wait for a secure call to end and its profile to go.
+        let takes_any_profile = has_key || request.emergency && self.call.is_some();
+        let usable =
+            |agreed: &Stream| !is_unspecified(&agreed.control) && (takes_any_profile || !agreed.format.secure_profile);
         self.state() != State::StartStop && self.media.agreed().is_some_and(usable)
     }
 
@@ -35,7 +38,8 @@ impl Session {
         let call = self.begin_outgoing(request, context)?;
         let key = self.progress.key.clone();
         let opening = Opening { implicit_request: request.talk, key: key.as_deref(), secure_profile: false };
-        let sdp = (request.talk || key.is_some()).then(|| self.offer(opening, context));
+        let needs_offer = request.talk || key.is_some() || self.media.is_secure() == Some(true);
+        let sdp = needs_offer.then(|| self.offer(opening, context));
         self.progress.implicit_request = request.talk;
         #[cfg(feature = "on-demand")]
         if request.session.is_none() {
@@ -74,6 +78,11 @@ impl Session {
         self.progress.target = Some(referral.target.clone());
         self.control(Input::UserCalls { rings: referral.manual }, context);
         self.progress.setup = self.request(SipAction::Refer(referral), context);
+    }
+
+    /// Whether the call's REFER has no response yet.
+    pub(super) fn is_referring(&self) -> bool {
+        matches!(self.state(), State::NotInUse(Unused::Referring(_)))
     }
 
     /// The final response to the call's REFER, or the failure that a NOTIFY reports after it.

@@ -6,7 +6,6 @@ use alloc::vec::Vec;
 
 use super::descriptions::Opening;
 use super::{KeepAlive, Machine, Progress, Session, Ssrcs};
-use crate::engine::call::Call;
 use crate::engine::context::{Context, advance};
 use crate::engine::lines::{Line, Name, Role};
 use crate::engine::{Engine, NOT_RINGING, check_media_port};
@@ -26,7 +25,7 @@ impl Session {
     fn invite(&mut self, invitation: &Invitation, context: &mut Context) -> Result<CallId, Error> {
         let Invitation { kind, emergency, .. } = *invitation;
         match &self.call {
-            Some(call) if !emergency || !call.gives_way() => return Err(Error::AlreadyInCall(call.id)),
+            Some(call) if !emergency || !self.gives_way() => return Err(Error::AlreadyInCall(call.id)),
             _ if matches!(self.machine, Machine::PreEstablished(State::StartStop)) => return Err(Error::NoSession),
             _ if context.busy && !emergency || context.is_backlogged(emergency) => return Err(Error::Busy),
             _ => {}
@@ -318,14 +317,14 @@ impl Engine {
         let suits =
             |session: &Session, context: &Context| session.is_on_demand() || session.can_carry(request, context);
         let may_displace = request.emergency && self.may_displace_for(&request.target);
-        let gives_way = |call: &Call| may_displace && call.gives_way();
+        let gives_way = |session: &Session| may_displace && session.gives_way();
         // The lowest is chosen, so a free session comes first, and a pre-established one before one on demand.
         let rank = |session: &&Session| {
             let in_the_way = session.call.as_ref().map(|call| {
                 // A call that stays is the last resort. The error then names it, so prefer the one with this target.
-                let stays = !gives_way(call);
+                let stays = !gives_way(session);
                 let is_with_another = !may_displace && !call.info.is_with(&request.target);
-                (stays, is_with_another, call.importance().filter(|_| may_displace))
+                (stays, is_with_another, session.importance().filter(|_| may_displace))
             });
             (in_the_way, session.is_on_demand(), session.id)
         };
@@ -339,7 +338,7 @@ impl Engine {
         let session = request.session.or(best.map(|session| session.id)).ok_or(Error::NoSession)?;
         let call =
             self.with_session(self.context.now, session, |session, context| match (&session.call, session.machine) {
-                (Some(call), _) if !gives_way(call) => Err(Error::AlreadyInCall(call.id)),
+                (Some(call), _) if !gives_way(session) => Err(Error::AlreadyInCall(call.id)),
                 _ if !suits(session, context) => Err(Error::NoSession),
                 (_, Machine::PreEstablished(_)) => session.place(request, context),
                 #[cfg(feature = "on-demand")]
