@@ -169,6 +169,12 @@ pub static SCENARIOS: &[Scenario] = &[
         ..ON
     },
     Scenario {
+        name: "session-displacement",
+        reaches: "connected replaced",
+        verbs: [&[MAYDAY, call(Prearranged), Answer], &[call(Prearranged), RING, HangUp], &[]],
+        ..ON
+    },
+    Scenario {
         name: "session-confirm",
         reaches: "connected declined no_answer",
         settings: ["confirm-connect=true", ""],
