@@ -45,8 +45,7 @@ struct Source {
     ssrc: u32,
     first: u32,
     highest: u32,
-    /// A bit for `highest` and each of the 127 packets before it: set if that packet came.
-    seen: u128,
+    seen: Seen,
     /// Duplicates are left out, so that they hide no loss.
     received: u32,
     /// Expected and received at the last report.
@@ -59,15 +58,34 @@ struct Source {
     jitter: u32,
 }
 
+/// Which of the newest `LENGTH` sequence numbers have come, as a ring of bits.
+#[derive(Clone, Copy, Debug, Default)]
+struct Seen([u32; 4]);
+
+impl Seen {
+    const LENGTH: i16 = 128;
+
+    fn get(&self, number: u32) -> bool {
+        self.0[number as usize / 32 % 4] >> (number % 32) & 1 != 0
+    }
+
+    fn set(&mut self, number: u32, has_come: bool) {
+        let word = &mut self.0[number as usize / 32 % 4];
+        *word = *word & !(1 << (number % 32)) | u32::from(has_come) << (number % 32);
+    }
+}
+
 impl Source {
     /// A source whose first packet has `header`.
     fn new(now: Instant, header: &Header) -> Self {
         let (first, timestamp) = (header.sequence.into(), header.timestamp);
+        let mut seen = Seen::default();
+        seen.set(first, true);
         Self {
             ssrc: header.ssrc,
             first,
             highest: first,
-            seen: 1,
+            seen,
             received: 1,
             reported: (0, 0),
             timestamp,
@@ -120,35 +138,29 @@ impl Source {
 
     /// Counts the packet that is this far `ahead` of the highest. Returns false for a duplicate.
     fn count(&mut self, ahead: i16) -> bool {
-        let distance = u32::from(ahead.unsigned_abs());
+        let number = self.highest.wrapping_add_signed(ahead.into());
         if ahead > 0 {
-            self.highest = self.highest.wrapping_add(distance);
-            self.seen = self.seen.checked_shl(distance).unwrap_or(0) | 1;
+            (0..ahead.min(Seen::LENGTH).unsigned_abs())
+                .for_each(|back| self.seen.set(number.wrapping_sub(back.into()), false));
+            self.highest = number;
         } else if self.has_seen(ahead) {
             return false;
-        } else {
-            self.seen |= bit(ahead);
-            if distance >= self.expected() {
-                self.first = self.highest.wrapping_sub(distance);
-            }
+        } else if u32::from(ahead.unsigned_abs()) >= self.expected() {
+            self.first = number;
         }
+        self.seen.set(number, true);
         self.received = self.received.saturating_add(1);
         true
     }
 
     /// Whether a packet that is not `ahead` of the highest has come before.
     fn has_seen(&self, ahead: i16) -> bool {
-        self.seen & bit(ahead) != 0
+        self.seen.get(self.highest.wrapping_add_signed(ahead.into()))
     }
 
     fn expected(&self) -> u32 {
         self.highest.wrapping_sub(self.first).wrapping_add(1)
     }
-}
-
-/// The bit of `Source::seen` for a packet that is not `ahead` of the highest.
-fn bit(ahead: i16) -> u128 {
-    1_u128.checked_shl(ahead.unsigned_abs().into()).unwrap_or(0)
 }
 
 fn is_neighbour(steps: i16) -> bool {
@@ -167,7 +179,7 @@ impl Monitor {
 
     /// Counts a packet with another payload, which has used up a sequence number if it is the present talker's.
     pub(crate) fn other_packet(&mut self, now: Instant, header: &Header) {
-        if self.source.is_some_and(|source| source.ssrc == header.ssrc) {
+        if self.source.as_ref().is_some_and(|source| source.ssrc == header.ssrc) {
             self.count(now, header, false);
         }
     }
@@ -251,7 +263,7 @@ impl Monitor {
             packets_sent,
             packets_received: self.received,
             packets_lost: self.lost_before.saturating_add(lost(&self.previous)).saturating_add(lost(&self.source)),
-            jitter: time(self.source.map_or(0, |source| source.jitter / 16)),
+            jitter: time(self.source.as_ref().map_or(0, |source| source.jitter / 16)),
             round_trip: self.round_trip,
             remote_packets_lost: self.remote.map(|block| block.lost.max(0).cast_unsigned()),
             remote_jitter: self.remote.map(|block| time(block.jitter)),

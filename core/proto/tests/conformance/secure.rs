@@ -317,6 +317,10 @@ fn an_emergency_group_call_takes_the_only_session_from_a_secure_call_and_offers_
     let mut accepted = SipResponse::new(200);
     accepted.sdp = Some(ANSWER.into());
     bob.gets_response(&accepted).gets_mcpc(CONNECT, &[GROUP_CALL]).told("connected");
-    bob.sent("Acknowledge(0)").does(Engine::press).gets_mcpt(floor::GRANTED, &[]).told("requesting, granted").sent("Request");
+    bob.sent("Acknowledge(0)")
+        .does(Engine::press)
+        .gets_mcpt(floor::GRANTED, &[])
+        .told("requesting, granted")
+        .sent("Request");
     assert_eq!(bob.speaks().sent("RTP").octets().len(), 12 + 18);
 }
