@@ -313,3 +313,44 @@ fn loss_is_counted_for_each_of_two_talkers_whose_packets_mingle() {
     }
     assert_eq!((at_once.stats().packets_lost, in_turn.stats().packets_lost), (10, 0));
 }
+
+/// The loss after two bursts that both count from 0, while their timestamps run on. The first is 0 to 49.
+fn lost_with_second_burst(sequences: impl Iterator<Item = u16>) -> u32 {
+    let mut rig = Rig::new(&[], &[]);
+    (0..50).for_each(|index| hear_in_time(&mut rig, index, index, index == 0));
+    rig.wait(2000);
+    sequences.for_each(|index| hear_in_time(&mut rig, index, 150 + index, index == 0));
+    rig.stats().packets_lost
+}
+
+#[test]
+fn a_duplicate_is_no_loss_where_a_burst_passes_the_last_number_of_the_one_before() {
+    let lost = [49, 50, 51, 52, 53, 54].map(|twice| lost_with_second_burst((0..=twice).chain(twice..90)));
+    assert_eq!(lost, [0; 6]);
+}
+
+#[test]
+fn an_outage_is_loss_where_a_burst_passes_the_last_number_of_the_one_before() {
+    assert_eq!([40, 50, 60].map(|end| lost_with_second_burst((0..end - 20).chain(end..90))), [20; 3]);
+}
+
+/// At a handover a link sends again all that was not acknowledged, whether or not it had come.
+#[test]
+fn a_missing_packet_that_comes_among_duplicates_is_no_loss() {
+    let mut rig = Rig::new(&[], &[]);
+    (0..43).chain(45..50).for_each(|index| hear_in_time(&mut rig, index, index, index == 0));
+    (42..60).for_each(|sequence| rig.hear_packet(7, sequence));
+    assert_eq!(rig.stats().packets_lost, 0);
+}
+
+/// RFC 6263 4.6: a keep-alive may be a packet of an unknown payload type.
+#[test]
+fn another_payload_is_no_loss_though_it_comes_in_the_next_talkers_turn() {
+    let mut rig = Rig::new(&[], &[]);
+    (0..10).for_each(|sequence| rig.hear_packet(7, sequence));
+    (500..510).for_each(|sequence| rig.hear_packet(8, sequence));
+    let other = Header { ssrc: 7, sequence: 10, timestamp: 3200, payload_type: 20, marker: false };
+    rig.deliver(0, |out| other.encode(out));
+    (11..20).for_each(|sequence| rig.hear_packet(7, sequence));
+    assert_eq!(rig.stats().packets_lost, 0);
+}
