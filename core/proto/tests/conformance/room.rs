@@ -315,3 +315,32 @@ fn an_emergency_call_that_crosses_another_call_on_the_only_session_ends_as_the_s
     let mut bob = ready().then(|bob| bob.calls(emergency_to("g2")).gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]));
     bob.gets_status(486).told("ended(refused)");
 }
+
+/// The other call's caller hangs up before the REFER has its response. Its Connect has given its identity.
+#[test]
+fn the_disconnect_of_a_call_that_crossed_an_emergency_calls_refer_does_not_end_that() {
+    let mut bob = ready().then(|bob| bob.calls(emergency_to("g2")).gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]));
+    bob.gets_mcpc(DISCONNECT, &[GROUP_CALL]).told("");
+}
+
+/// The Connect names who invited, so it is of that user's ordinary call. The server knows of no emergency.
+#[test]
+fn an_emergency_call_that_crosses_its_own_groups_call_and_is_refused_does_not_pass_for_granted() {
+    let mut bob = ready();
+    bob.engine.open_on_demand_session(PORT + 4, false).unwrap();
+    let call = bob.calls(emergency_to("g1")).call;
+    let refer = bob.request.as_ref().unwrap().id;
+    bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP, FROM_ANN]).gets_status(486);
+    let has_asked_again = bob.request.as_ref().unwrap().id != refer;
+    assert!(has_asked_again || !bob.engine.call_info(call).is_ok_and(|info| info.emergency));
+}
+
+#[test]
+fn an_emergency_call_whose_refer_crosses_another_call_displaces_an_ordinary_call_on_demand() {
+    let mut bob = ready();
+    let on_demand = bob.engine.open_on_demand_session(PORT + 4, false).unwrap();
+    bob.engine.call_offered(bob.now, on_demand, &invitation()).unwrap();
+    let call = bob.collect().calls(emergency_to("g2")).call;
+    bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]).gets_status(486);
+    assert_eq!(bob.engine.call_info(call).map(|info| info.session), Ok(Some(on_demand)));
+}

@@ -324,3 +324,23 @@ fn an_emergency_group_call_takes_the_only_session_from_a_secure_call_and_offers_
         .sent("Request");
     assert_eq!(bob.speaks().sent("RTP").octets().len(), 12 + 18);
 }
+
+/// Bob is in a secure call on his only session, which is on `RTP/SAVP`.
+fn in_secure_session() -> Phone {
+    let (mut secure, key) = (invitation(), BASE64_STANDARD.encode(anns_pck().0));
+    secure.sdp = Some(format!("{}a=key-mgmt:mikey {key}\r\n", ANSWER.replace("RTP/AVP", "RTP/SAVP")));
+    let bob = bob("").then(|bob| bob.sets_up_session(PORT, ANSWER).gets_invitation(&secure).does(Engine::answer));
+    bob.then(|bob| bob.gets_mcpc(CONNECT, &[PRIVATE_CALL]))
+}
+
+/// The 2xx to a REFER need have no answer, and the session then stays on the secure profile.
+#[test]
+fn an_emergency_group_call_that_displaced_a_secure_call_is_not_left_connected_and_mute() {
+    let mut bob = in_secure_session().then(|bob| bob.calls(to_group().emergency(true)));
+    let (call, refer) = (bob.call, bob.request.as_ref().unwrap().id);
+    bob.gets_status(200).gets_mcpc(CONNECT, &[GROUP_CALL]);
+    let has_asked_again = bob.request.as_ref().unwrap().id != refer;
+    if !has_asked_again && bob.engine.call_info(call).is_ok() {
+        bob.does(Engine::press).gets_mcpt(floor::GRANTED, &[]).clear().speaks().sent("RTP");
+    }
+}

@@ -147,3 +147,12 @@ fn the_disconnect_of_a_call_that_an_incoming_emergency_call_displaced_does_not_e
     ann.reports(&["ended replaced", "incoming"]);
     ann.gets_control(DISCONNECT, &[GROUP_CALL]).reports(&[]);
 }
+
+/// D29: no call has crossed the REFER, and the warning says that the callee was reached.
+#[test]
+fn an_emergency_call_that_the_callee_has_declined_is_not_placed_again_on_demand() {
+    let (mut ann, _) = in_session();
+    let refer = ann.calls(to_bob().emergency(true)).sends_one("REFER");
+    ann.gets(&refer.reply(480).with("Warning: 399 m \"110 user declined the call invitation\"")).sends([]);
+    ann.reports(&["outgoing", "ended refused"]);
+}
