@@ -28,8 +28,7 @@ pub(crate) struct Monitor {
     previous: Option<Source>,
     /// The number of a packet that did not fit the source's. If the next follows it, the sender has restarted (A.1).
     stray: Option<u16>,
-    /// The last packet's number, if it had come before, and how many such have come in a row and in order.
-    repeats: Option<(u16, u8)>,
+    repeats: Option<Repeats>,
     received: u32,
     /// Lost from the sources before those.
     lost_before: u32,
@@ -37,6 +36,15 @@ pub(crate) struct Monitor {
     sender_report: Option<(u32, u32, Instant)>,
     round_trip: Option<Duration>,
     remote: Option<Reception>,
+}
+
+/// The last packets, if they had old numbers and came in the order of those.
+#[derive(Clone, Copy, Debug)]
+struct Repeats {
+    last: u16,
+    count: u8,
+    /// Whether the first had the marker, as that of a burst under reused numbers has.
+    is_marked: bool,
 }
 
 /// A talker's run of sequence numbers.
@@ -52,8 +60,9 @@ struct Source {
     reported: (u32, u32),
     /// The timestamp of the highest packet that held speech.
     timestamp: u32,
-    /// `None` after an old number has come again, as it does when the sender has gone back.
-    transit: Option<u32>,
+    transit: u32,
+    /// Whether an old number has come since, as it does when the sender has gone back.
+    is_transit_stale: bool,
     /// In sixteenths of a tick.
     jitter: u32,
 }
@@ -89,7 +98,8 @@ impl Source {
             received: 1,
             reported: (0, 0),
             timestamp,
-            transit: Some(ticks(now).wrapping_sub(timestamp)),
+            transit: ticks(now).wrapping_sub(timestamp),
+            is_transit_stale: false,
             jitter: 0,
         }
     }
@@ -117,10 +127,22 @@ impl Source {
         }
     }
 
+    fn change_in_transit(&self, now: Instant, header: &Header) -> i32 {
+        ticks(now).wrapping_sub(header.timestamp).wrapping_sub(self.transit).cast_signed()
+    }
+
+    /// In ticks, how far a packet's timestamp is from what its number suggests, and its arrival from its timestamp.
+    fn misfit(&self, now: Instant, header: &Header) -> u32 {
+        let expected = self.timestamp.wrapping_add_signed(i32::from(self.steps_to(header)) * FRAME_TICKS.cast_signed());
+        let by_number = header.timestamp.wrapping_sub(expected).cast_signed();
+        by_number.unsigned_abs().saturating_add(self.change_in_transit(now, header).unsigned_abs())
+    }
+
     /// 6.4.1, for a packet of speech that is `ahead` of the highest, and `later` by its timestamp.
     fn note_arrival(&mut self, now: Instant, header: &Header, ahead: i16, later: i32) {
-        let transit = ticks(now).wrapping_sub(header.timestamp);
-        let change = self.transit.replace(transit).map_or(0, |last| transit.wrapping_sub(last).cast_signed());
+        let change = self.change_in_transit(now, header);
+        self.transit = self.transit.wrapping_add_signed(change);
+        let was_stale = core::mem::take(&mut self.is_transit_stale);
         // A new time base is no jitter. A talk spurt may start on one, and a sender may move to one at any time.
         let is_moved = match ahead {
             1 => later <= 0 || change < -TIME_JUMP,
@@ -128,7 +150,7 @@ impl Source {
             2.. => later <= 0 || change.saturating_abs() > TIME_JUMP,
             _ => change.saturating_abs() > TIME_JUMP,
         };
-        if !header.marker && !is_moved {
+        if !header.marker && !is_moved && !was_stale {
             self.jitter = self.jitter + change.unsigned_abs().min(1 << 20) - (self.jitter + 8) / 16;
         }
         if ahead > 0 {
@@ -181,15 +203,24 @@ impl Monitor {
     pub(crate) fn other_packet(&mut self, now: Instant, header: &Header) {
         if self.source.as_ref().is_some_and(|source| source.ssrc == header.ssrc) {
             self.count(now, header, false);
+        } else if let Some(previous) = self.previous.as_mut().filter(|previous| previous.is_continued_by(header)) {
+            previous.count(previous.steps_to(header));
+            self.received = self.received.saturating_add(1);
         }
+    }
+
+    /// Whether a packet is the previous source's. Under one SSRC the numbers may fit both, and then the timing decides.
+    fn returns_to_previous(&self, now: Instant, header: &Header) -> bool {
+        let (Some(source), Some(previous)) = (&self.source, &self.previous) else { return false };
+        previous.is_continued_by(header)
+            && (source.ssrc != header.ssrc || previous.misfit(now, header) < source.misfit(now, header))
     }
 
     fn count(&mut self, now: Instant, header: &Header, is_speech: bool) {
         self.received = self.received.saturating_add(1);
         let (stray, repeats) = (self.stray.take(), self.repeats.take());
         let steps_from = |earlier: u16| header.sequence.wrapping_sub(earlier).cast_signed();
-        let continues = |source: &Option<Source>| source.as_ref().is_some_and(|source| source.is_continued_by(header));
-        if continues(&self.previous) && !continues(&self.source) {
+        if self.returns_to_previous(now, header) {
             core::mem::swap(&mut self.source, &mut self.previous);
         }
         let Some(source) = self.source.as_mut().filter(|source| source.ssrc == header.ssrc) else {
@@ -197,7 +228,7 @@ impl Monitor {
         };
         let ahead = source.steps_to(header);
         let later = header.timestamp.wrapping_sub(source.timestamp).cast_signed();
-        let run = repeats.filter(|&(last, _)| (1..=NEAR).contains(&steps_from(last)));
+        let run = repeats.filter(|run| (1..=NEAR).contains(&steps_from(run.last)));
         let mut restarted = Source { jitter: source.jitter, ..Source::new(now, header) };
 
         if !source.explains(ahead, later) {
@@ -209,11 +240,16 @@ impl Monitor {
                 None => self.stray = Some(header.sequence),
             }
         } else if ahead < -NEAR && (run.is_some() || source.has_seen(ahead)) {
-            // In a run of old numbers, even one that had been missing is not the packet that was lost.
-            source.transit = None;
-            match run.map_or(1, |(_, count)| count + 1) {
-                REUSED => self.restart(restarted),
-                in_a_row => self.repeats = Some((header.sequence, in_a_row)),
+            let (count, is_marked) = run.map_or((1, header.marker), |run| (run.count + 1, run.is_marked));
+            // In a new burst, a number that had been missing is not the packet that was lost.
+            if !is_marked {
+                source.count(ahead);
+            }
+            source.is_transit_stale = true;
+            if count == REUSED {
+                self.restart(restarted);
+            } else {
+                self.repeats = Some(Repeats { last: header.sequence, count, is_marked });
             }
         } else if source.count(ahead) && is_speech {
             source.note_arrival(now, header, ahead, later);

@@ -325,14 +325,13 @@ fn the_disconnect_of_a_call_that_crossed_an_emergency_calls_refer_does_not_end_t
 
 /// The Connect names who invited, so it is of that user's ordinary call. The server knows of no emergency.
 #[test]
-fn an_emergency_call_that_crosses_its_own_groups_call_and_is_refused_does_not_pass_for_granted() {
-    let mut bob = ready();
-    bob.engine.open_on_demand_session(PORT + 4, false).unwrap();
-    let call = bob.calls(emergency_to("g1")).call;
-    let refer = bob.request.as_ref().unwrap().id;
-    bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP, FROM_ANN]).gets_status(486);
-    let has_asked_again = bob.request.as_ref().unwrap().id != refer;
-    assert!(has_asked_again || !bob.engine.call_info(call).is_ok_and(|info| info.emergency));
+fn an_emergency_call_that_crosses_its_own_groups_call_joins_and_upgrades_it() {
+    for (status, outcome) in [(200, "emergency(started)"), (403, "emergency(refused)")] {
+        let mut bob = ready().then(|bob| bob.calls(emergency_to("g1")));
+        bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP, FROM_ANN]).told("connected");
+        bob.gets_status(486).told("sip(emergency true)").gets_status(status).told(outcome);
+        assert_eq!(bob.info().emergency, status == 200);
+    }
 }
 
 #[test]
@@ -343,4 +342,24 @@ fn an_emergency_call_whose_refer_crosses_another_call_displaces_an_ordinary_call
     let call = bob.collect().calls(emergency_to("g2")).call;
     bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP]).gets_status(486);
     assert_eq!(bob.engine.call_info(call).map(|info| info.session), Ok(Some(on_demand)));
+}
+
+#[test]
+fn an_emergency_call_goes_on_demand_however_the_crossing_shows() {
+    let placed = || {
+        let mut bob = ready();
+        bob.engine.open_on_demand_session(PORT + 4, false).unwrap();
+        bob.then(|bob| bob.calls(emergency_to("g2")))
+    };
+    // A NOTIFY brings the refusal, after a repeat of the Connect.
+    let mut bob = placed();
+    bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP])
+        .gets_status(200)
+        .gets_mcpc(CONNECT, &[GROUP_CALL, GROUP])
+        .did_nothing();
+    bob.gets_status(403).told("sip(invite)");
+    // The Connect is lost.
+    let mut in_use = SipResponse::new(486);
+    in_use.warning = Some("103 maximum simultaneous MCPTT group calls reached".into());
+    placed().gets_response(&in_use).told("sip(invite)");
 }

@@ -300,16 +300,18 @@ fn only_a_verified_key_lets_a_ringing_emergency_call_displace_a_connected_one() 
     bob.under(2).gets_setup(manual_emergency, &offer(&anns_pck().0)).told("incoming(rings), ended(replaced)");
 }
 
+/// Bob is in a secure call on his only session, which is on `RTP/SAVP`.
+fn in_secure_session() -> Phone {
+    let (mut secure, key) = (invitation(), BASE64_STANDARD.encode(anns_pck().0));
+    secure.sdp = Some(format!("{}a=key-mgmt:mikey {key}\r\n", ANSWER.replace("RTP/AVP", "RTP/SAVP")));
+    let bob = bob("").then(|bob| bob.sets_up_session(PORT, ANSWER).gets_invitation(&secure).does(Engine::answer));
+    bob.then(|bob| bob.gets_mcpc(CONNECT, &[PRIVATE_CALL]))
+}
+
 #[test]
 fn an_emergency_group_call_takes_the_only_session_from_a_secure_call_and_offers_the_clear_profile() {
-    let mut secure = invitation();
-    secure.sdp = Some(format!(
-        "{}a=key-mgmt:mikey {}\r\n",
-        ANSWER.replace("RTP/AVP", "RTP/SAVP"),
-        BASE64_STANDARD.encode(anns_pck().0)
-    ));
-    let mut bob = bob("").then(|bob| bob.sets_up_session(PORT, ANSWER).gets_invitation(&secure).does(Engine::answer));
-    assert_eq!(bob.gets_mcpc(CONNECT, &[PRIVATE_CALL]).protection().0, Security::Secure);
+    let mut bob = in_secure_session();
+    assert_eq!(bob.protection().0, Security::Secure);
     bob.clear().calls(to_group().emergency(true)).told("sip(leave), ended(replaced), outgoing, sip(refer)");
     let SipAction::Refer(referral) = &bob.request.as_ref().unwrap().action else { panic!() };
     assert!(referral.sdp.as_ref().unwrap().contains(" RTP/AVP "));
@@ -325,22 +327,15 @@ fn an_emergency_group_call_takes_the_only_session_from_a_secure_call_and_offers_
     assert_eq!(bob.speaks().sent("RTP").octets().len(), 12 + 18);
 }
 
-/// Bob is in a secure call on his only session, which is on `RTP/SAVP`.
-fn in_secure_session() -> Phone {
-    let (mut secure, key) = (invitation(), BASE64_STANDARD.encode(anns_pck().0));
-    secure.sdp = Some(format!("{}a=key-mgmt:mikey {key}\r\n", ANSWER.replace("RTP/AVP", "RTP/SAVP")));
-    let bob = bob("").then(|bob| bob.sets_up_session(PORT, ANSWER).gets_invitation(&secure).does(Engine::answer));
-    bob.then(|bob| bob.gets_mcpc(CONNECT, &[PRIVATE_CALL]))
-}
-
 /// The 2xx to a REFER need have no answer, and the session then stays on the secure profile.
 #[test]
-fn an_emergency_group_call_that_displaced_a_secure_call_is_not_left_connected_and_mute() {
+fn if_that_offer_has_no_answer_the_user_is_told_of_lost_speech_until_the_hosts_re_invite() {
     let mut bob = in_secure_session().then(|bob| bob.calls(to_group().emergency(true)));
-    let (call, refer) = (bob.call, bob.request.as_ref().unwrap().id);
-    bob.gets_status(200).gets_mcpc(CONNECT, &[GROUP_CALL]);
-    let has_asked_again = bob.request.as_ref().unwrap().id != refer;
-    if !has_asked_again && bob.engine.call_info(call).is_ok() {
-        bob.does(Engine::press).gets_mcpt(floor::GRANTED, &[]).clear().speaks().sent("RTP");
-    }
+    bob.gets_status(200).gets_mcpc(CONNECT, &[GROUP_CALL]).does(Engine::press).gets_mcpt(floor::GRANTED, &[]).clear();
+    (0..10).for_each(|_| _ = bob.speaks().waits(20));
+    bob.sent("").told("lost(send_failed)");
+
+    assert!(bob.engine.session_offer(SESSION).unwrap().contains(" RTP/AVP "));
+    bob.engine.session_answered(bob.now, SESSION, ANSWER).unwrap();
+    bob.speaks().sent("RTP");
 }

@@ -330,6 +330,16 @@ fn a_duplicate_is_no_loss_where_a_burst_passes_the_last_number_of_the_one_before
 }
 
 #[test]
+fn reordering_is_no_loss_where_a_burst_passes_the_last_number_of_the_one_before() {
+    let mut rig = Rig::new(&[], &[]);
+    (0..50).for_each(|index| hear_in_time(&mut rig, index, index, index == 0));
+    rig.wait(2020);
+    // The second burst is 20 ms later than the first, but for one packet.
+    (0..49).chain([50, 49]).chain(51..90).for_each(|index| hear_in_time(&mut rig, index, 150 + index, index == 0));
+    assert_eq!(rig.stats().packets_lost, 0);
+}
+
+#[test]
 fn an_outage_is_loss_where_a_burst_passes_the_last_number_of_the_one_before() {
     assert_eq!([40, 50, 60].map(|end| lost_with_second_burst((0..end - 20).chain(end..90))), [20; 3]);
 }

@@ -18,7 +18,7 @@ const MAX_DISPLACED: usize = 4;
 pub(super) struct Displaced {
     /// Unknown if it had not connected.
     identity: Option<Uri>,
-    /// Its group, or the other user.
+    /// Its group, or the other user, if known.
     target: Option<Uri>,
     until: Instant,
 }
@@ -45,15 +45,31 @@ impl Session {
                 if let Some(identity) = identity.clone().filter(|_| leave && info.phase == CallPhase::Connected) {
                     self.request(SipAction::Leave { identity }, context);
                 }
-                if self.displaced.len() == MAX_DISPLACED {
-                    self.displaced.remove(0);
-                }
-                self.displaced.push(Displaced { identity, target, until: context.now + REPEATS });
+                self.remember_displaced(identity, target, context.now);
                 self.control(Input::Replaced, context)
             }
             #[cfg(feature = "on-demand")]
             Machine::OnDemand(_) => self.control_on_demand(demand::Input::Displaced, context),
         };
+    }
+
+    fn remember_displaced(&mut self, identity: Option<Uri>, target: Option<Uri>, now: Instant) {
+        if self.displaced.len() == MAX_DISPLACED {
+            self.displaced.remove(0);
+        }
+        self.displaced.push(Displaced { identity, target, until: now + REPEATS });
+    }
+
+    /// The Connect of another call has crossed the emergency call's REFER. That call gives way like any other.
+    pub(super) fn note_crossing(&mut self, connect: &Connect<'_>, now: Instant) {
+        if !self.recently_displaced(now).any(|displaced| displaced.may_be(connect.identity.uri)) {
+            self.progress.crossed = true;
+            self.remember_displaced(
+                Uri::new(connect.identity.uri).ok(),
+                connect.group.and_then(|group| Uri::new(group).ok()),
+                now,
+            );
+        }
     }
 
     /// The calls that have given way to the session's call, and whose messages may still come.
@@ -85,7 +101,7 @@ impl Session {
         candidates.any(|displaced| {
             let target = displaced.target.as_ref().map(Uri::as_str);
             // A group's call has the same identity for whoever joins it.
-            let is_same_call = info.group.is_some() && target == own;
+            let is_same_call = info.group.is_some() && (target == own || target.is_none());
             !is_same_call && (displaced.identity.is_some() || can_wait || named.is_some() && named == target)
         })
     }

@@ -148,6 +148,9 @@ impl Session {
         }
         let is_for_call = self.is_for_call(connect, context);
         if self.ignores_connect(connect, is_for_call, ack, context.now) {
+            if !is_for_call {
+                self.note_crossing(connect, context.now);
+            }
             return context.drop(DropCause::Unexpected, "the Connect is not known to be the emergency call's");
         }
         if self.call.is_some() && !is_for_call {

@@ -124,6 +124,8 @@ struct Progress {
     /// Control datagrams that overtook the answer which says where the server is, each with its sender.
     #[cfg(feature = "on-demand")]
     unverified: Vec<(core::net::SocketAddr, Vec<u8>)>,
+    /// Whether the Connect of another call has crossed its REFER.
+    crossed: bool,
     /// The digest of the Connect that waits for the app.
     connect: u64,
     /// The ended call that it is to rejoin.

@@ -195,11 +195,14 @@ impl Session {
     /// Takes its call from this pre-established session, if `response` shows that it cannot carry what its REFER asked
     /// for. A session that can carry no call is released.
     fn give_up(&mut self, request: u32, response: &SipResponse, context: &mut Context) -> Option<(Call, Progress)> {
-        let not_allowed = SipFailure::from_response(response).warning == Some(100);
-        let unusable = not_allowed || matches!(response.status, 405 | 410 | 416 | 420 | 481 | 501);
-        // D29: the REFER has crossed a call of the server's, which has the session now.
-        let is_taken = self.progress.placed.as_ref()?.emergency && matches!(response.status, 480 | 486);
-        if !((unusable || is_taken) && self.is_referring() && self.progress.setup == Some(request)) {
+        let warning = SipFailure::from_response(response).warning;
+        let useless = warning == Some(100) || matches!(response.status, 405 | 410 | 416 | 420 | 481 | 501);
+        let unusable = useless && self.is_referring();
+        // D29: the REFER has crossed a call of the server's, which has the session now. Its Connect may have been lost.
+        let crossed = self.progress.crossed && response.status >= 300 || (response.status, warning) == (486, Some(103));
+        let connecting = self.call.as_ref()?.info.phase == CallPhase::Connecting;
+        let is_taken = self.progress.placed.as_ref()?.emergency && crossed && connecting;
+        if !(unusable || is_taken) || self.progress.setup != Some(request) {
             return None;
         }
         if unusable {
@@ -217,6 +220,7 @@ impl Session {
 
     fn adopt(&mut self, mut call: Call, progress: Progress, context: &mut Context) {
         let Some(request) = progress.placed else { return };
+        self.displace(true, context);
         self.renew(context);
         (call.info.session, call.link) = (Some(self.id), None);
         self.ssrcs.own = call.ssrc();
@@ -337,7 +341,9 @@ impl Engine {
     /// Returns false if that does not apply.
     pub(super) fn fall_back(&mut self, session: SessionId, request: u32, response: &SipResponse) -> bool {
         let now = self.context.now;
-        let Some(free) = self.free_on_demand_session() else { return false };
+        let Some(free) = self.free_on_demand_session().or_else(|| self.session_to_take_for(session)) else {
+            return false;
+        };
         let given_up = self.with_session(now, session, |old, context| Ok(old.give_up(request, response, context)));
         let Ok(Some((call, progress))) = given_up else { return false };
         self.context.drop(DropCause::Refused, "the pre-established session cannot carry a call, which goes on demand");
@@ -348,6 +354,14 @@ impl Engine {
         });
         self.make_room(id);
         adopted.is_ok()
+    }
+
+    /// The on-demand session whose call matters least, if the call on `session` is an emergency call that may take it.
+    fn session_to_take_for(&self, session: SessionId) -> Option<SessionId> {
+        let request = self.sessions().find(|it| it.id == session)?.progress.placed.as_ref()?;
+        let may_displace = request.emergency && self.may_displace_for(&request.target);
+        let candidates = self.sessions().filter(|it| may_displace && it.is_on_demand() && it.gives_way());
+        candidates.min_by_key(|it| (it.importance(), it.id)).map(|it| it.id)
     }
 
     /// TS 24.379 10.1.1.2.4.1. `None` unless `ended` was a group call on demand.

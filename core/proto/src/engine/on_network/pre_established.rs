@@ -91,6 +91,7 @@ impl Session {
         if !success {
             self.media.roll_back();
             self.progress.failure = Some(SipFailure::from_response(response));
+            self.repeat_emergency(context);
         } else if let Some(answer) = &response.sdp {
             match self.take_answer(answer, context) {
                 Ok(floor) => self.progress.granted = floor,
@@ -98,6 +99,17 @@ impl Session {
             }
         }
         self.control(Input::ReferAnswered { success }, context);
+    }
+
+    /// If the group's call has connected although the REFER is refused, it is somebody else's, and the server knows of
+    /// no emergency. That is then asked for as an upgrade.
+    fn repeat_emergency(&mut self, context: &mut Context) {
+        let Some(call) = self.call.as_mut().filter(|call| call.own_emergency) else { return };
+        if call.info.phase == CallPhase::Connected && self.progress.emergency.is_none() {
+            (call.info.emergency, call.urgent, call.own_emergency) = (false, false, false);
+            self.progress.wants_emergency = true;
+            self.request_emergency(context);
+        }
     }
 
     /// Returns false if no call waits for an answer.

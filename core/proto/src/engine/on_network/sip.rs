@@ -350,7 +350,7 @@ impl Engine {
     }
 
     /// Whether an emergency call to `target` that finds no free session takes that of another call.
-    fn may_displace_for(&self, target: &Uri) -> bool {
+    pub(super) fn may_displace_for(&self, target: &Uri) -> bool {
         let mut calls = self.sessions().filter_map(|session| session.call.as_ref());
         let can_upgrade = calls.any(|call| call.info.phase == CallPhase::Connected && call.info.is_with(target));
         // Built-in SIP lacks a free session only while no call would get through.
