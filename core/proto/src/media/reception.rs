@@ -194,6 +194,10 @@ fn lost(source: &Option<Source>) -> u32 {
 }
 
 impl Monitor {
+    pub(crate) fn has_source(&self) -> bool {
+        self.source.is_some()
+    }
+
     /// Counts a packet of speech.
     pub(crate) fn packet(&mut self, now: Instant, header: &Header) {
         self.count(now, header, true);

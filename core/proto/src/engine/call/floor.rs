@@ -152,7 +152,7 @@ impl Call {
 
     /// Whether the user wants to talk, and a grant may come at any moment.
     pub(in crate::engine) fn waits_for_floor(&self) -> bool {
-        self.button != Button::Up && (self.participant.is_none() || self.info.floor == Floor::Requesting)
+        self.button != Button::Up && (self.participant.is_none() || matches!(self.info.floor, Floor::Requesting))
     }
 
     pub(super) fn start_floor(&mut self, start: Start, context: &mut Context) {

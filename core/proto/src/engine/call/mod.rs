@@ -163,7 +163,7 @@ impl Call {
         Some(match phase {
             CallPhase::Releasing => Importance::Releasing,
             _ if emergency || self.urgent => return is_offered.then_some(Importance::OfferedEmergency),
-            CallPhase::Connected if *floor == Floor::Idle => Importance::Silent,
+            CallPhase::Connected if matches!(floor, Floor::Idle) => Importance::Silent,
             CallPhase::Connected => Importance::Talking,
             _ if is_offered => Importance::Offered,
             _ => Importance::Placed,

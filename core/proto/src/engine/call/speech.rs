@@ -58,6 +58,10 @@ impl Call {
         }
     }
 
+    pub(in crate::engine) fn has_received_speech(&self) -> bool {
+        self.monitor.has_source()
+    }
+
     pub(in crate::engine) fn stats(&self) -> CallStats {
         self.monitor.stats(self.sender.packets.wrapping_sub(self.unsent))
     }

@@ -1,6 +1,5 @@
 //! What the server sends on a session's ports: turns messages and media into the machines' inputs.
 
-use alloc::string::String;
 use alloc::vec::Vec;
 use core::hash::{Hash, Hasher};
 use core::net::SocketAddr;
@@ -47,7 +46,7 @@ impl Session {
             }
             // Once the server's own speech has come, another sender is only a stranger.
             let awaits_speech =
-                |call: &&mut Call| matches!(call.info.floor, Floor::Taken { .. }) && call.stats().packets_received == 0;
+                |call: &&mut Call| matches!(call.info.floor, Floor::Taken { .. }) && !call.has_received_speech();
             if let Some(call) = self.call.as_mut().filter(awaits_speech).filter(|_| channel == Channel::Speech) {
                 call.lose_packet(SpeechLoss::UnknownSender, datagram, context);
             }
@@ -168,8 +167,7 @@ impl Session {
         if expected {
             match self.examine(connect, context) {
                 Ok(key) => self.take(connect, key, context),
-                Err((refusal, why)) => {
-                    context.drop(DropCause::Refused, &why);
+                Err(refusal) => {
                     // A user who is no longer busy takes the repeat.
                     self.answered =
                         (refusal != Refusal::Busy).then_some((digest, Some(refusal), context.now + REPEATS));
@@ -218,16 +216,16 @@ impl Session {
             && connect.inviting.is_none_or(same)
     }
 
-    /// Whether a Connect can be taken, cheapest test first; else the Reason Code, and more about it for the log.
-    fn examine(&self, connect: &Connect<'_>, context: &mut Context) -> Result<Option<SignedKey>, (Refusal, String)> {
+    /// Whether a Connect can be taken, cheapest test first; else the Reason Code.
+    fn examine(&self, connect: &Connect<'_>, context: &mut Context) -> Result<Option<SignedKey>, Refusal> {
         if self.call.is_none() && (context.busy || context.is_backlogged(false)) {
-            return Err((Refusal::Busy, "the user is busy, or is not reading events".into()));
+            return Err(refuse(Refusal::Busy, "the user is busy, or is not reading events", context));
         }
         if self.call.is_none() && self.is_overdue(connect, context) {
-            return Err((Refusal::NotAccepted, "the Connect is of a private call that has ended".into()));
+            return Err(refuse(Refusal::NotAccepted, "the Connect is of a private call that has ended", context));
         }
         if let Some(named) = connect.streams {
-            self.media.named(named).map_err(|why| (Refusal::NotAccepted, why.into()))?;
+            self.media.named(named).map_err(|why| refuse(Refusal::NotAccepted, why, context))?;
         }
         // A call that this user placed, or that was offered with a key, has the only key that it will get.
         let keyed = self
@@ -239,16 +237,13 @@ impl Session {
             Some(message) => {
                 let caller = named(connect.inviting)
                     .or(self.call.as_ref().and_then(|call| Some(call.info.peer.as_ref()?.as_str())));
-                Some(
-                    context
-                        .open_key(message, caller, context.wall_time())
-                        .map_err(|why| (Refusal::AuthenticationFailed, why))?,
-                )
+                let opened = context.open_key(message, caller, context.wall_time());
+                Some(opened.map_err(|why| refuse(Refusal::AuthenticationFailed, &why, context))?)
             }
             None if context.settings.policy() == Policy::Required || self.media.is_secure() == Some(true) => {
                 let private = connect.identity.kind == CallKind::Private;
                 let refusal = if private { Refusal::AuthenticationFailed } else { Refusal::NotAccepted };
-                return Err((refusal, "security is required, and the call has no key".into()));
+                return Err(refuse(refusal, "security is required, and the call has no key", context));
             }
             None => None,
         };
@@ -325,6 +320,12 @@ impl Session {
     fn answer_to_repeat(&self, digest: u64, context: &Context) -> Option<Option<Refusal>> {
         self.answered.filter(|&(known, _, until)| known == digest && context.now < until).map(|(_, answer, _)| answer)
     }
+}
+
+/// Counts a Connect that is refused.
+fn refuse(refusal: Refusal, why: &str, context: &mut Context) -> Refusal {
+    context.drop(DropCause::Refused, why);
+    refusal
 }
 
 /// An identity, unless it is one of the two spellings of "withheld" (8.3.4, 9.3.2.3.3).
