@@ -248,3 +248,24 @@ fn d13_a_repeat_of_the_first_accept_does_not_confirm_an_upgrade() {
 fn d13_a_cancel_that_crosses_an_upgrade_leaves_it_standing() {
     upgrading().gets(CANCEL).sent("CANCEL ACK").told("").is("Q2").after(TFP1).sent("SETUP");
 }
+
+/// Ann's report, with or without the SDES item NOTE by which she declares her emergency.
+fn gets_report_that_declares(bob: &mut Phone, emergency: bool) -> &mut Phone {
+    let note: &[u8] = if emergency { b"\x81\xca\x00\x04peer\x07\x09emergency\0" } else { b"" };
+    bob.receives(MEDIA + 1, (ANNS_HOST, 40001), &[REPORT, note].concat())
+}
+
+#[test]
+fn d24_two_reports_in_a_row_start_or_end_the_peers_emergency() {
+    let mut bob = Phone::bob("").then(|bob| bob.gets_setup(AUTOMATIC, &versioned(1)).gets(ACCEPT_ACK));
+    for (declared, change) in [(true, "emergency(started)"), (false, "emergency(cancelled)")] {
+        gets_report_that_declares(&mut bob, declared).told("");
+        gets_report_that_declares(&mut bob, declared).told(change);
+    }
+}
+
+#[test]
+fn d24_does_not_apply_to_another_makers_client() {
+    let mut bob = anns_emergency();
+    (0..3).for_each(|_| _ = gets_report_that_declares(&mut bob, false).told(""));
+}

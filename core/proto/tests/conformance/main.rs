@@ -9,6 +9,7 @@ mod change_requests;
 mod host_sip;
 mod octets;
 mod off_network_floor;
+mod on_demand;
 mod on_network_floor;
 mod peer;
 mod phone;
