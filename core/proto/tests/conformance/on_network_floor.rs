@@ -371,3 +371,14 @@ fn d19_the_answer_to_a_request_that_timed_out_is_taken_or_given_back() {
         timed_out().does(Engine::release).gets_mcpt(subtype, &[]).sent("Release").told("").is("U: pending Release");
     }
 }
+
+#[test]
+fn floor_idle_ends_an_offer_of_the_floor() {
+    offered().gets_mcpt(IDLE, &[]).told("denied(unspecified), idle").is("U: has no permission");
+}
+
+#[test]
+fn d27_a_repeated_floor_idle_does_not_prolong_the_wait_for_the_grant() {
+    let mut bob = queued().then(|bob| bob.gets_mcpt(IDLE, &[]).waits(300).gets_mcpt(IDLE, &[]));
+    bob.after(200).told("denied(unspecified), idle");
+}

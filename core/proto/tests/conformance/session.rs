@@ -1,6 +1,6 @@
 //! The client's pre-established session call control (TS 24.380 9.2.2).
 
-use mcptt_proto::{CallKind, CallRequest, Direction, DropCause, Engine, Error, Refusal, SipAction};
+use mcptt_proto::{CallKind, CallRequest, Direction, DropCause, Engine, Error, Refusal, SipAction, SipResponse};
 
 use crate::octets::{self, floor};
 use crate::phone::*;
@@ -274,4 +274,23 @@ fn speech_from_another_address_is_told_of_only_while_somebody_has_the_floor() {
     hears_stranger(&mut bob);
     hears_stranger(bob.told("").gets_mcpt(floor::TAKEN, &[]));
     bob.told("taken, lost(unknown_sender)").played(0);
+}
+
+/// TS 24.379 6.3.2.2.5.3.
+#[test]
+fn a_call_that_an_invite_with_replaces_offers_needs_no_connect() {
+    let mut replacing = invitation();
+    replacing.identity = Some("sip:c9@mc.test".parse().unwrap());
+    ready().gets_invitation(&replacing).clear().does(Engine::answer).told("sip(accept), connected").is("U: in use");
+}
+
+/// RFC 3264 7.
+#[test]
+fn a_call_whose_answer_cannot_be_used_is_withdrawn_or_left() {
+    let mut unusable = SipResponse::new(200);
+    unusable.sdp = Some(ANSWER.replace("AMR-WB", "EVS"));
+    let placed = || ready().then(|bob| bob.calls(to_group().talk(true)));
+    placed().gets_response(&unusable).told("sip(cancel), ended(media_failure)").is("U: not in use");
+    let mut bob = placed().then(|bob| bob.gets_mcpc(CONNECT, &[GROUP_CALL]));
+    bob.gets_response(&unusable).told("sip(leave), ended(media_failure)").is("U: not in use");
 }
