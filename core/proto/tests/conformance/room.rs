@@ -329,7 +329,7 @@ fn an_emergency_call_that_crosses_its_own_groups_call_joins_and_upgrades_it() {
     for (status, outcome) in [(200, "emergency(started)"), (403, "emergency(refused)")] {
         let mut bob = ready().then(|bob| bob.calls(emergency_to("g1")));
         bob.gets_mcpc(CONNECT, &[GROUP_CALL, GROUP, FROM_ANN]).told("connected");
-        bob.gets_status(486).told("sip(emergency true)").gets_status(status).told(outcome);
+        bob.gets_status(486).told("emergency(refused), sip(emergency true)").gets_status(status).told(outcome);
         assert_eq!(bob.info().emergency, status == 200);
     }
 }
@@ -362,4 +362,12 @@ fn an_emergency_call_goes_on_demand_however_the_crossing_shows() {
     let mut in_use = SipResponse::new(486);
     in_use.warning = Some("103 maximum simultaneous MCPTT group calls reached".into());
     placed().gets_response(&in_use).told("sip(invite)");
+}
+
+/// The server has neither call any more, and says so under another identity than the one that the phone has.
+#[test]
+fn a_disconnect_is_put_down_to_a_displaced_call_only_for_as_long_as_that_calls_may_be_repeated() {
+    let mut bob = referred().then(|bob| bob.calls(emergency_to("g2")).gets_status(200));
+    bob.gets_mcpc(CONNECT, &[GROUP_CALL]).clear().waits(8000).gets_mcpc(DISCONNECT, &[OTHER_CALL]).told("");
+    bob.waits(5000).gets_mcpc(DISCONNECT, &[OTHER_CALL]).told("sip(leave), ended(disconnected)");
 }

@@ -294,7 +294,8 @@ impl Session {
             State::NotInUse(Unused::Referring(_)) | State::InUse(Used::AwaitingConnect { outgoing: true, .. })
         );
         let displaced = (other_call || own.is_none()) && self.claim_for_displaced(identity, context.now);
-        if displaced {
+        // A group's call keeps its identity, so by the time of a repeat that may be the emergency call's.
+        if displaced && own.is_none() {
             self.answered = Some((digest, None, context.now + REPEATS));
         }
         if displaced || repeat && (other_call || unanswered) {

@@ -11,8 +11,8 @@ use crate::media::negotiation::{Stream, is_unspecified};
 use crate::settings::Key;
 use crate::wire::mcpc::{Alias, Body, Message};
 use crate::{
-    CallId, CallInfo, CallKind, CallPhase, CallRequest, Channel, Direction, EndReason, Error, Event, Referral, Refusal,
-    SipAction, SipFailure, SipResponse,
+    CallId, CallInfo, CallKind, CallPhase, CallRequest, Channel, Direction, Emergency, EndReason, Error, Event,
+    Referral, Refusal, SipAction, SipFailure, SipResponse,
 };
 
 /// How long a server repeats a message that is not acknowledged: T55 and T56 at their longest, three times.
@@ -102,11 +102,12 @@ impl Session {
     }
 
     /// If the group's call has connected although the REFER is refused, it is somebody else's, and the server knows of
-    /// no emergency. That is then asked for as an upgrade.
+    /// no emergency. The user is told so, and it is asked for as an upgrade.
     fn repeat_emergency(&mut self, context: &mut Context) {
         let Some(call) = self.call.as_mut().filter(|call| call.own_emergency) else { return };
         if call.info.phase == CallPhase::Connected && self.progress.emergency.is_none() {
-            (call.info.emergency, call.urgent, call.own_emergency) = (false, false, false);
+            (call.urgent, call.own_emergency) = (false, false);
+            call.report_emergency(Emergency::Refused, context);
             self.progress.wants_emergency = true;
             self.request_emergency(context);
         }
