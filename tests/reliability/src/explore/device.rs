@@ -86,6 +86,8 @@ pub(super) struct View {
     pub(super) calls: [Option<CallView>; 2],
     pub(super) pressed: bool,
     pub(super) can_rejoin: bool,
+    /// Whether an emergency call would take the place of its call.
+    pub(super) displaces: bool,
     /// Whether a call has ended here.
     pub(super) has_ended: bool,
     /// How often the user has answered or placed a call.
@@ -119,7 +121,8 @@ impl Verb {
             return self.starts_call() && (self != Self::Rejoin || view.can_rejoin);
         };
         match self {
-            Self::Call { .. } | Self::Rejoin => false,
+            Self::Call { emergency, .. } => emergency && !call.emergency && view.displaces,
+            Self::Rejoin => false,
             Self::Answer | Self::Reject => call.needs_answer,
             Self::Release => view.pressed,
             Self::AskPosition => call.floor == "queued",

@@ -11,7 +11,7 @@ use mcptt_proto::{
     SessionId, Settings, SipAction, SipResponse, Uri,
 };
 
-use super::device::{CallView, Content, Device, Message, Output, SERVER, Verb, View, Who, address};
+use super::device::{ANN, CallView, Content, Device, Message, Output, SERVER, Verb, View, Who, address};
 use crate::watch::Watch;
 use crate::{Breach, FRAME, KEYS, USERS, require};
 
@@ -250,6 +250,7 @@ impl Device for Phone {
             calls,
             pressed: self.pressed,
             can_rejoin: self.rejoinable.is_some(),
+            displaces: self.session.is_some() && self.who == ANN,
             has_ended: self.has_ended,
             consents: self.consents,
             rung_through: self.rung_through,
