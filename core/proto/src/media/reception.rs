@@ -75,11 +75,11 @@ impl Seen {
     const LENGTH: i16 = 128;
 
     fn get(&self, number: u32) -> bool {
-        self.0[number as usize / 32 % 4] >> (number % 32) & 1 != 0
+        self.0.get(number as usize / 32 % 4).is_some_and(|word| word >> (number % 32) & 1 != 0)
     }
 
     fn set(&mut self, number: u32, has_come: bool) {
-        let word = &mut self.0[number as usize / 32 % 4];
+        let Some(word) = self.0.get_mut(number as usize / 32 % 4) else { return };
         *word = *word & !(1 << (number % 32)) | u32::from(has_come) << (number % 32);
     }
 }
