@@ -13,8 +13,9 @@ toolchain=$ROOT/scripts/swift-toolchain.sh
 built=$TARGET/swift/build
 
 # swift_in FOLDER VERB [ARGUMENT]...: all packages share one build folder, so the SDK is compiled once.
+# A cached build plan there may be another package's.
 swift_in() {
-  "$toolchain" swift "$2" --package-path "$1" --scratch-path "$built" \
+  "$toolchain" swift "$2" --package-path "$1" --scratch-path "$built" --disable-build-manifest-caching \
     -debug-info-format none -Xswiftc -warnings-as-errors "${@:3}"
 }
 
@@ -29,7 +30,8 @@ triple=$("$toolchain" swiftc -print-target-info | sed -n 's/.*"triple": "\(.*\)"
 python3 bindings/swift/dump_api.py "$SCRATCH/Mcptt.symbols.json" | hold_to_baseline tests/api/swift.txt
 
 say "the iOS example's model"
-swift_in examples/ios test --disable-xctest
+swift_in examples/ios test --disable-xctest 2>&1 | tee "$SCRATCH/ios.log"
+grep -q 'Suite PhoneModelTests passed' "$SCRATCH/ios.log" || fail "the iOS example's tests did not run"
 "$toolchain" swiftc -parse examples/ios/App/*.swift
 
 say "calls from a project outside the checkout"

@@ -131,7 +131,8 @@ extension ClientTests {
     print("before 1,000 rounds: \(before)\nafter: \(after)")
     // Swift's own pool may add a worker or two.
     #expect(after.threads <= before.threads + 2)
-    #expect(after.descriptors == before.descriptors)
+    // A client that an earlier test has let go may close its sockets only now.
+    #expect(after.descriptors <= before.descriptors)
     #expect(after.residentKib - before.residentKib < 2048)
   }
 }

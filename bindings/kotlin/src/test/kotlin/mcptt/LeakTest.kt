@@ -3,7 +3,6 @@ package mcptt
 import kotlinx.coroutines.delay
 import java.io.File
 import kotlin.test.Test
-import kotlin.test.assertEquals
 import kotlin.test.assertTrue
 import kotlin.time.Duration.Companion.minutes
 
@@ -41,7 +40,8 @@ class LeakTest {
         val after = use()
         println("before 1,000 rounds: $before\nafter: $after")
         assertTrue(after.threads <= before.threads)
-        assertEquals(before.descriptors, after.descriptors)
+        // A client that an earlier test has let go may close its sockets only now.
+        assertTrue(after.descriptors <= before.descriptors)
         assertTrue(after.residentKib - before.residentKib < 4096)
         assertTrue(after.heapKib - before.heapKib < 256)
     }
